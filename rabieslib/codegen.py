@@ -159,15 +159,15 @@ def generated(p, w=()):
     {before}
 """
 
-_FUNCTION = """
-    def function(x, t=None):
-        {x} = x%s
+_VECTORISED = """
+    def function(x):
+        {x} = x
         {body}
         return ({outputs})
     return function
 """
 
-_REFILLING = """
+_SCALAR = """
     result = numpy.empty({size})
     store, memory = struct.Struct("{size}d").pack_into, memoryview(result)
     def function(x, t=None):
@@ -193,18 +193,16 @@ _LOOP = """
 
 
 def scalar(program: Program) -> Callable[..., Any]:
-    """`scalar(program)(p, w)(x)` gives the outputs, for lists p and w and a 1-D array x."""
-    return _define(program, _ScalarPrinter, _FUNCTION % ".tolist()")
+    """`scalar(program)(p, w)(x)` gives the outputs, for lists p and w and a 1-D array x.
 
-
-def refilling(program: Program) -> Callable[..., Any]:
-    """As `scalar`, but every call refills and returns one array, which `odeint` reads fastest."""
-    return _define(program, _ScalarPrinter, _REFILLING)
+    Every call refills and returns the same array, which `odeint` reads fastest.
+    """
+    return _define(program, _ScalarPrinter, _SCALAR)
 
 
 def vectorised(program: Program) -> Callable[..., Any]:
-    """As `scalar`, but each entry of x, p and w may be an array. A constant output stays scalar."""
-    return _define(program, _ArrayPrinter, _FUNCTION % "")
+    """As `scalar`, but any entry of x, p and w may be an array, and the outputs are a tuple."""
+    return _define(program, _ArrayPrinter, _VECTORISED)
 
 
 def iterated(program: Program) -> Callable[..., Any]:

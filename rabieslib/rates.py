@@ -6,6 +6,7 @@ from sympy.codegen.cfunctions import expm1
 from rabieslib.deadline import within
 
 TINY = sp.Float(1e-100)
+JUMPS = (sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod)
 
 
 def vanishes(rate: sp.Expr, source: sp.Symbol) -> bool:

@@ -1,17 +1,17 @@
 """The disease-free state at which R0 is taken: where the population settles without infection."""
 
 import math
-import warnings
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
-from scipy.integrate import ODEintWarning, odeint
+from scipy.integrate import odeint
 from scipy.linalg import null_space
 from scipy.sparse.csgraph import shortest_path
 
+from rabieslib import lsoda
 from rabieslib.analysis.algebra import conservation_laws, exact_values, solve_linear
 from rabieslib.analysis.dynamics import Dynamics
 from rabieslib.errors import ModelError
@@ -125,13 +125,11 @@ class Healthy(Dynamics):
             x[self.rows] = y
             return self.rhs(x, p)
 
-        with warnings.catch_warnings(action="error", category=ODEintWarning):
-            try:
-                run = odeint(rhs, x[self.rows], [0, duration], atol=1e-14 * size, mxstep=20_000)
-            except ODEintWarning:
-                return x * np.nan
-        x[self.rows] = np.maximum(run[-1], 0)
-        return x
+        with lsoda.may_fail():
+            run = odeint(rhs, x[self.rows], [0, duration], atol=1e-14 * size, mxstep=20_000)
+            x[self.rows] = np.maximum(run[-1], 0)
+            return x
+        return x * np.nan
 
     def formula(self, model: Model) -> dict[sp.Symbol, sp.Expr] | None:
         """The settled state in canonical symbols, or None where SymPy finds no closed form."""

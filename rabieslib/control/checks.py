@@ -7,10 +7,9 @@ import sympy as sp
 
 from rabieslib.errors import ModelError
 from rabieslib.model import Model
+from rabieslib.rates import JUMPS
 from rabieslib.structure import upstream
 from rabieslib.values import as_expression, listed, number
-
-JUMPS = (sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod)
 
 
 def read_cost(model: Model, cost: Any) -> sp.Expr:

@@ -1,17 +1,15 @@
 """A control problem, checked, with numerical code for its Hamiltonian and the derivatives."""
 
-import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from functools import lru_cache
 from itertools import product
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy.integrate import ODEintWarning, odeint
+from scipy.integrate import odeint
 
-from rabieslib import codegen
+from rabieslib import codegen, lsoda
 from rabieslib.codegen import Program
 from rabieslib.control import checks
 from rabieslib.errors import ModelError
@@ -124,8 +122,7 @@ def _integrate(f: Callable[..., Any], x: Array, t: Array) -> Array:
     relative = np.where(x > 0, 1e-290, 1e-20 * size)
     for floor, steps in ((relative, 3000), (np.full(x.size, 1e-15 * size), 100_000)):
         floor[-1] = 1e-9  # the clock
-        strict = warnings.catch_warnings(action="error", category=ODEintWarning)
-        with strict, suppress(*reference.FAILURES):
+        with lsoda.may_fail():
             rows = odeint(f, x, t, rtol=1e-9, atol=floor, mxstep=steps)
             if np.isfinite(rows).all():
                 return rows.clip(min=0)

@@ -1,15 +1,14 @@
 """The counts that a model expects, and how they change with its free values."""
 
-import warnings
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy.integrate import ODEintWarning, odeint
+from scipy.integrate import odeint
 
-from rabieslib import codegen
+from rabieslib import codegen, lsoda
 from rabieslib.errors import ModelError
 from rabieslib.model import Model
 from rabieslib.schemes import grid, reference
@@ -106,20 +105,16 @@ class Curve:
         states = np.zeros((len(self.t), len(nudges), width))
         states[0, :, : self.size] = values[0, :, : self.size]
         flat, p = states.reshape(len(self.t), -1), values[:, :, self.size :]
-        try:
-            with warnings.catch_warnings(action="error", category=ODEintWarning):
-                for first, last, now in zip(self.marks, self.marks[1:], p, strict=False):
-                    f, t = system(now.ravel().tolist()), self.t[first : last + 1] - self.t[first]
-                    flat[first : last + 1] = odeint(f, flat[first], t, **options)
-        except (ODEintWarning, ArithmeticError, ValueError):
-            return None
-        with np.errstate(all="ignore"):
+        with lsoda.may_fail():
+            for first, last, now in zip(self.marks, self.marks[1:], p, strict=False):
+                f, t = system(now.ravel().tolist()), self.t[first : last + 1] - self.t[first]
+                flat[first : last + 1] = odeint(f, flat[first], t, **options)
             if self.summed:
                 means = states[self.ends, :, -1] - states[self.begins, :, -1]
             else:
                 stretch = self.marks[:-1].searchsorted(self.ends, "right") - 1
                 at = observe(p[stretch].T)(np.maximum(states[self.ends], 0).T)[0]
                 means = np.broadcast_to(at, (len(nudges), len(self.ends))).T
-        if not np.all(np.abs(means) < 1e60):
-            return None
-        return means[:, 0], (means[:, 1:] - means[:, :1]) / NUDGE
+            if np.all(np.abs(means) < 1e60):
+                return means[:, 0], (means[:, 1:] - means[:, :1]) / NUDGE
+        return None

@@ -1,16 +1,14 @@
 """The reference method: LSODA on generated code, at tolerances chosen for the global error."""
 
-import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy.integrate import ODEintWarning, odeint
+from scipy.integrate import odeint
 
-from rabieslib import codegen
+from rabieslib import codegen, lsoda
 from rabieslib.codegen import Program
 from rabieslib.errors import ModelError
 from rabieslib.structure import Structure, jacobian
@@ -21,8 +19,6 @@ from rabieslib.values import Array
 TOLERANCES = (5e-9, 5e-11, 5e-13)
 SHORT_RUN = 1500
 MOST_STEPS = 1_000_000
-# How LSODA gives up, and how generated code leaves the domain of a function.
-FAILURES = (ODEintWarning, ArithmeticError, ValueError)
 
 
 @lru_cache(maxsize=64)
@@ -56,12 +52,11 @@ def integrate(f: Callable[..., Any], x: Array, t: Array, **options: Any) -> Arra
     """The solution of x' = f(x) at the times t, as times x states."""
     # Counting from the start leaves room for the tiny steps that follow a jump in an input.
     t = t - t[0]
-    with warnings.catch_warnings(action="error", category=ODEintWarning), np.errstate(all="ignore"):
-        with suppress(*FAILURES):
-            return _converge(f, x, t, error_floor(x, f(x), t[-1]), options)
-        # Relative control fails where a state reaches zero in finite time.
-        with suppress(*FAILURES):
-            return _converge(f, x, t, 1e-13, options)
+    with lsoda.may_fail():
+        return _converge(f, x, t, error_floor(x, f(x), t[-1]), options)
+    # Relative control fails where a state reaches zero in finite time.
+    with lsoda.may_fail():
+        return _converge(f, x, t, 1e-13, options)
     raise ModelError(
         f"The reference method cannot follow the solution for {t[-1]:g} units of time. It may "
         "grow without bound, or switch back and forth at a jump in a rate: shorten t_end, or look "
@@ -90,6 +85,6 @@ def _agree(coarse: Array | None, fine: Array) -> bool:
     return coarse is not None and all(np.allclose(coarse[i], fine[i], 5e-6, 5e-9) for i in parts)
 
 
-def solve(structure: Structure, x: Array, p: Array, t: Array) -> Array:
-    """The states at the times t, from x at the first of them."""
-    return integrate(codegen.refilling(rhs_program(structure))(p.tolist()), x, t)
+def slopes(structure: Structure, p: Array) -> Callable[..., Array]:
+    """The right-hand side at these parameters, as `integrate` takes it."""
+    return codegen.scalar(rhs_program(structure))(p.tolist())

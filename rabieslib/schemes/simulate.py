@@ -48,7 +48,8 @@ def simulate(
     rows[0] = model.arrays[0]
     for first, last, p in zip(marks, marks[1:], values, strict=False):
         if method == "reference":
-            rows[first : last + 1] = reference.solve(structure, rows[first], p, t[first : last + 1])
+            rhs = reference.slopes(structure, p)
+            rows[first : last + 1] = reference.integrate(rhs, rows[first], t[first : last + 1])
             continue
         loop = codegen.iterated(step_program(structure, method))
         for start, end, step in grid.even_steps(t, first, last, h):

@@ -60,10 +60,10 @@ def sweep(
     rows = np.empty((t.size, size, sets))
     most = ADAPTIVE_BATCH if method == "reference" else FIXED_BATCH
     for part in batch.batches((size, sets), most):
-        x, p = values[:size, part], values[size:, part]
         if method == "reference":
-            batch.solve(structure, x, p, t, rows[..., part], list(columns))
+            batch.Batch(structure, values[:, part], columns, t, rows[..., part]).solve()
         else:
+            x, p = values[:size, part], values[size:, part]
             rule = codegen.vectorised(step_program(structure, method))
             last = grid.step_length(h * (steps - 1), t_end, h)
             w = [step_arguments(structure, method, p, step, phi) for step in (h, last)]

@@ -46,6 +46,24 @@ def test_each_run_is_accurate_among_stiff_ones(sets, fastest):
     np.testing.assert_allclose(runs["X"], np.exp(-np.outer(rates, runs.t)), rtol=1e-6, atol=1e-9)
 
 
+@pytest.mark.parametrize("stiff", [[0], [3, 50, 119], range(0, 120, 3)])
+def test_stiff_runs_scattered_among_mild_ones_keep_their_places(stiff):
+    random = np.random.default_rng(0)
+    rates, starts = random.uniform(0.1, 1, 120), random.uniform(1, 9, 120)
+    rates[stiff] = 10 ** random.uniform(4, 7, len(stiff))
+    # X follows Y, which decays at rate 0.05, so a fast X is never left at zero.
+    flows = [Flow(None, X, k * Y), Flow(X, None, k * X), Flow(Y, None, Y / 20)]
+    runs = rl.sweep(Model({X: 0, Y: 1}, {k: 1}, flows), 10, {Y: starts, k: rates}, h=0.5)
+    slow, fast = np.exp(-runs.t / 20), np.exp(-np.outer(rates, runs.t))
+    exact = (starts * rates / (rates - 0.05))[:, None] * (slow - fast)
+    np.testing.assert_allclose(runs[X], exact, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", [*chapwanya.model.parameters, "I_d"], ids=str)
+def test_any_one_value_may_vary(name):
+    assert_as_simulate(chapwanya.model, 2, {name: np.linspace(0, 2, 30)}, stride=29, h=0.5)
+
+
 def test_many_cycles_keep_their_phase():
     flows = [Flow(None, X, k * X), Flow(X, Y, X * Y), Flow(Y, None, Y)]
     assert_as_simulate(Model({X: 3, Y: 1}, {k: 1}, flows), 200, {k: [1] * 30}, stride=30)
