@@ -12,20 +12,14 @@ Chapwanya's model with three sliders. Both raise RuntimeError if there is no Chr
 Alone: python tests/benchmarks/sliders.py [SITE]
 """
 
-import json
-import os
-import secrets
-import shutil
-import subprocess
 import sys
-import time
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
-from tempfile import TemporaryDirectory
 
 import nbformat
-from playwright.sync_api import sync_playwright
+
+from tests.browser import launch
 
 # A browser delivers input at the start of a frame, and a message posted then arrives after paint.
 TIME_A_MOVE = """(slider, share) => new Promise((done) => requestAnimationFrame(() => {
@@ -48,17 +42,11 @@ figure"""
 
 
 @contextmanager
-def chromium():
-    names = [os.environ.get("CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome"]
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None:
-        raise RuntimeError("No Chromium on PATH: install it, or set CHROMIUM to its path.")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+def new_page():
+    with launch.chromium() as browser:
         page = browser.new_page(viewport={"width": 1280, "height": 900})
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(1000 * launch.SECONDS)
         yield page
-        browser.close()
 
 
 def shares(moves):
@@ -85,7 +73,7 @@ def time_figure(figure, devtools, moves):
 def on_site(site, moves=15):
     site, rows = Path(site).resolve(), []
     pages = [p for p in sorted(site.rglob("*.html")) if b'class="rl-explore' in p.read_bytes()]
-    with chromium() as page:
+    with new_page() as page:
         devtools = page.context.new_cdp_session(page)
         devtools.send("Performance.enable", {"timeDomain": "threadTicks"})
         for file in pages:
@@ -102,56 +90,12 @@ def on_site(site, moves=15):
     return rows
 
 
-@contextmanager
-def jupyterlab(*cells):
-    """Serve a notebook from a private JupyterLab, and yield its address."""
-    with TemporaryDirectory() as name:
-        folder, token = Path(name), secrets.token_hex()
-        notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(c) for c in cells])
-        notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
-        nbformat.write(notebook, folder / "sliders.ipynb")
-        homes = (
-            "JUPYTER_RUNTIME",
-            "JUPYTER_CONFIG",
-            "JUPYTERLAB_WORKSPACES",
-            "JUPYTERLAB_SETTINGS",
-        )
-        command = [
-            *(sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root"),
-            *("--ip=127.0.0.1", "--port=0", "--expose-app-in-browser"),
-            "--LabApp.news_url=None",
-            "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-            "--LabApp.extension_manager=readonly",
-        ]
-        env = os.environ | {f"{home}_DIR": name for home in homes} | {"JUPYTER_TOKEN": token}
-        with open(folder / "log", "w") as log:
-            server = subprocess.Popen(command, cwd=folder, env=env, stdout=log, stderr=log)
-        try:
-            deadline = time.monotonic() + 120
-            while not list(folder.glob("jpserver-*-open.html")):
-                if server.poll() is not None or time.monotonic() > deadline:
-                    raise RuntimeError(f"JupyterLab did not start:\n{(folder / 'log').read_text()}")
-                time.sleep(0.2)
-            url = json.loads(next(folder.glob("jpserver-*.json")).read_text())["url"]
-            yield f"{url}lab/tree/sliders.ipynb?token={token}"
-        finally:
-            server.terminate()
-            server.wait()
-
-
-def run_first_cell(page, address):
-    page.set_default_timeout(120_000)
-    page.goto(address)
-    page.wait_for_function(
-        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
-    )
-    page.evaluate("jupyterapp.commands.execute('notebook:run-cell-and-select-next').then(() => 0)")
-    page.locator(".rl-explore .rl-curve").first.wait_for(state="attached")
-
-
 def in_jupyterlab(moves=15):
-    with jupyterlab(CELL) as address, chromium() as page:
-        run_first_cell(page, address)
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(CELL)])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    with launch.jupyterlab(notebook) as address, new_page() as page:
+        launch.run_all_cells(page, address)
+        page.locator(".rl-explore .rl-curve").first.wait_for(state="attached")
         figure, waits = page.locator(".rl-explore"), []
         for slider in page.locator(".noUi-target").element_handles():
             for share in shares(moves):

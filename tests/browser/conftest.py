@@ -1,20 +1,15 @@
 """Chromium, cut off from everything but this machine."""
 
 import os
-import shutil
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-NAMES = ["chromium", "chromium-browser", "google-chrome", "chrome"]
-ADVICE = (
-    "no Chromium on PATH: install it (on Debian, apt-get install chromium), "
-    "or set CHROMIUM to the path of Chromium or Chrome"
-)
-# Milliseconds. Long, so that a busy machine fails nothing.
-PATIENCE = 180_000
+from tests.browser import launch
+
+PATIENCE = 1000 * launch.SECONDS
 expect.set_options(timeout=PATIENCE)
 
 
@@ -25,14 +20,10 @@ def is_outside(url):
 
 @pytest.fixture(scope="session")
 def browser():
-    names = [os.environ["CHROMIUM"]] if os.environ.get("CHROMIUM") else NAMES
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None:
-        (pytest.fail if os.environ.get("REQUIRE_CHROMIUM") else pytest.skip)(ADVICE)
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+    if launch.find_chromium() is None:
+        (pytest.fail if os.environ.get("REQUIRE_CHROMIUM") else pytest.skip)(launch.NO_CHROMIUM)
+    with launch.chromium() as chromium:
         yield chromium
-        chromium.close()
 
 
 @pytest.fixture(scope="session")

@@ -1,22 +1,15 @@
 """A chapter in a real JupyterLab, with a kernel."""
 
-import json
-import os
 import re
-import secrets
-import socket
-import subprocess
-import sys
 import time
 
 import nbformat
 import pytest
 from playwright.sync_api import expect
 
-pytestmark = pytest.mark.slow
+from tests.browser import launch
 
-SECONDS = 180
-PRIVATE = ["JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR", "JUPYTERLAB_WORKSPACES_DIR"]
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -30,56 +23,10 @@ def chapter(root):
 
 
 @pytest.fixture(scope="module")
-def server(browser, chapter, tmp_path_factory):
-    folder, private = tmp_path_factory.mktemp("lab"), tmp_path_factory.mktemp("settings")
-    nbformat.write(chapter, folder / "chapter.ipynb")
+def lab(open_page, chapter):
     # By default, cells off the screen are not in the page at all.
-    settings = private / "@jupyterlab/notebook-extension/tracker.jupyterlab-settings"
-    settings.parent.mkdir(parents=True)
-    settings.write_text(json.dumps({"windowingMode": "none"}))
-    with socket.create_server(("127.0.0.1", 0)) as spare:
-        port = spare.getsockname()[1]
-    token = secrets.token_hex()
-    options = [
-        "--no-browser",
-        "--allow-root",
-        "--ip=127.0.0.1",
-        f"--port={port}",
-        "--ServerApp.port_retries=0",
-        "--LabApp.expose_app_in_browser=True",
-        "--LabApp.extension_manager=readonly",
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-    ]
-    variables = {name: str(private / name) for name in PRIVATE}
-    variables |= {"JUPYTERLAB_SETTINGS_DIR": str(private), "JUPYTER_TOKEN": token}
-    command = [sys.executable, "-m", "jupyterlab", *options]
-    with subprocess.Popen(command, cwd=folder, env=os.environ | variables) as lab:
-        try:
-            wait_for_port(port, lab)
-            yield f"http://127.0.0.1:{port}/lab/tree/chapter.ipynb?token={token}"
-        finally:
-            lab.terminate()
-
-
-def wait_for_port(port, process):
-    deadline = time.monotonic() + SECONDS
-    while process.poll() is None and time.monotonic() < deadline:
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", port)) == 0:
-                return
-        time.sleep(0.2)
-    pytest.fail("JupyterLab did not start.")
-
-
-@pytest.fixture(scope="module")
-def lab(open_page, server):
-    with open_page() as page:
-        page.goto(server)
-        page.wait_for_function(
-            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status"
-            " === 'idle'"
-        )
-        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => {})")
+    with launch.jupyterlab(chapter, windowingMode="none") as address, open_page() as page:
+        launch.run_all_cells(page, address)
         yield page
 
 
@@ -118,7 +65,7 @@ def test_sliders_are_widgets_that_redraw_and_reach_python(lab):
     lab.wait_for_function(
         f"before => ({shapes})([...document.querySelectorAll('.rl-curve')]) !== before", arg=before
     )
-    deadline = time.monotonic() + SECONDS
+    deadline = time.monotonic() + launch.SECONDS
     while in_kernel(lab, "_.values") == values:
         assert time.monotonic() < deadline, "The slider's new value never reached Python."
         time.sleep(0.2)

@@ -1,0 +1,83 @@
+"""Starting Chromium and JupyterLab, for the tests and the benchmarks."""
+
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import nbformat
+from playwright.sync_api import sync_playwright
+
+NAMES = ["chromium", "chromium-browser", "google-chrome", "chrome"]
+NO_CHROMIUM = (
+    "no Chromium on PATH: install it (on Debian, apt-get install chromium), "
+    "or set CHROMIUM to the path of Chromium or Chrome"
+)
+# Long, so that a busy machine fails nothing.
+SECONDS = 180
+PRIVATE = ["JUPYTER_CONFIG", "JUPYTER_RUNTIME", "JUPYTERLAB_WORKSPACES", "JUPYTERLAB_SETTINGS"]
+LAB_OPTIONS = [
+    "--no-browser",
+    "--allow-root",
+    "--ip=127.0.0.1",
+    "--port=0",
+    "--LabApp.expose_app_in_browser=True",
+    "--LabApp.extension_manager=readonly",
+    "--LabApp.news_url=None",
+    "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+]
+
+
+def find_chromium():
+    names = [os.environ["CHROMIUM"]] if os.environ.get("CHROMIUM") else NAMES
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def chromium():
+    if (path := find_chromium()) is None:
+        raise RuntimeError(NO_CHROMIUM)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def jupyterlab(notebook, **preferences):
+    """Serve a notebook from a private JupyterLab, and yield its address."""
+    with TemporaryDirectory() as name:
+        folder, token = Path(name), secrets.token_hex()
+        nbformat.write(notebook, folder / "page.ipynb")
+        settings = folder / "@jupyterlab/notebook-extension/tracker.jupyterlab-settings"
+        settings.parent.mkdir(parents=True)
+        settings.write_text(json.dumps(preferences))
+        env = os.environ | {f"{home}_DIR": name for home in PRIVATE} | {"JUPYTER_TOKEN": token}
+        command = [sys.executable, "-m", "jupyterlab", *LAB_OPTIONS]
+        with open(folder / "log", "w") as log:
+            server = subprocess.Popen(command, cwd=folder, env=env, stdout=log, stderr=log)
+        try:
+            deadline = time.monotonic() + SECONDS
+            while not list(folder.glob("jpserver-*-open.html")):
+                if server.poll() is not None or time.monotonic() > deadline:
+                    raise RuntimeError(f"JupyterLab did not start:\n{(folder / 'log').read_text()}")
+                time.sleep(0.2)
+            url = json.loads(next(folder.glob("jpserver-*.json")).read_text())["url"]
+            yield f"{url}lab/tree/page.ipynb?token={token}"
+        finally:
+            server.terminate()
+            server.wait()
+
+
+def run_all_cells(page, address):
+    page.goto(address)
+    page.wait_for_function(
+        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
+    )
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => {})")
