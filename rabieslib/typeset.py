@@ -48,6 +48,12 @@ def latex(
     return _Printer(states, marks or {}).doprint(expr)
 
 
+def superscript(symbol: sp.Symbol, mark: str) -> str:
+    """LaTeX for a symbol with a mark directly above its subscript."""
+    text = latex(symbol)
+    return f"{{{text}}}^{{{mark}}}" if "^" in text or "'" in text else f"{text}^{{{mark}}}"
+
+
 def terms(
     flows: Iterable[Any], states: Sequence[sp.Symbol], marks: Mapping[sp.Symbol, str] | None = None
 ) -> list[str]:
@@ -115,7 +121,9 @@ def plain(text: str) -> str:
 def _cell(value: Any, digits: int) -> str:
     if isinstance(value, sp.Basic | sp.MatrixBase) and not isinstance(value, sp.Float):
         return plain(f"${latex(value).strip()}$")
-    if isinstance(value, numbers.Integral | str) or not isinstance(value, numbers.Complex):
+    if isinstance(value, numbers.Integral):
+        return str(value).replace("-", "−")
+    if not isinstance(value, numbers.Complex):
         return "–" if value is None else plain(str(value))
     z = complex(value)
     # Whole digits are never rounded away: 71710, not 7.171e+04.

@@ -148,6 +148,10 @@ def test_text_in_a_table_stays_text():
     assert r"$1.5 \times 10^{-9}$" in shown
 
 
+def test_a_table_gives_every_negative_number_a_minus_sign():
+    assert repr(rl.table([-428, -4.5, np.int64(-1)], [])).startswith("| −428 | −4.5 | −1 |")
+
+
 BAD_VALUES = [-1, math.nan, math.inf, "0.2", None, True, 1j, [1], np.ones(2), beta, 10**400]
 
 

@@ -143,7 +143,7 @@ class OptimalControl:
                 (f"{marks[self.adjoints[x]]}'", gathered(rate))
                 for x, rate in self.adjoint_equations.items()
             ],
-            "controls": [(f"{{{tex(u)}}}^*", control(u)) for u in self._bounds],
+            "controls": [(typeset.superscript(u, "*"), control(u)) for u in self._bounds],
         }
         chosen = list(show) if isinstance(show, list | tuple) else [show]
         if not chosen or not all(str(part) in parts for part in chosen):

@@ -63,11 +63,12 @@ class Fit:
 
         names = np.array([symbol.name for symbol in free])
         loose = np.isinf(bounds[:, 1]) | ~np.isfinite(ends).any(axis=1)
-        advice = "so other values fit as well as the estimate. Fix a free value, or add data."
+        fix = "so other values fit as well as the estimate. Fix a free value, or"
+        advice, ridge = f"{fix} add data.", f"{fix} observe something else."
         retry = "Try other first guesses, or free fewer."
         doubts = {
             f"The search for {{}} did not converge. {retry}": np.full(len(free), not top.settled),
-            f"The data cannot tell apart {{}} (not identifiable), {advice}": top.tangled,
+            f"The data cannot tell apart {{}} (not identifiable), {ridge}": top.tangled,
             f"The profile of {{}} could not be followed. {retry}": np.isnan(ends).any(axis=1),
             f"The likelihood has a second peak in {{}} (not identifiable), {advice}": split,
             f"The data do not bound {{}}, {advice}": loose,

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from rabieslib.data.fitting import progress
 from rabieslib.data.result import Fit
-from rabieslib.display.labels import mathtext, plain
+from rabieslib.display.labels import plain, value_label
 from rabieslib.display.style import BLUE, GREY, INK, BookAxes, panels
 from rabieslib.errors import ModelError
 from rabieslib.values import listed
@@ -74,5 +74,5 @@ def _profile(ax: Any, result: Fit, symbol: Any, column: int) -> None:
         ax.set_xscale("log")
     else:
         ax.xaxis.set_major_locator(MaxNLocator(3))
-    ax.set_xlabel(mathtext(symbol) + "(0)" * (symbol in result.model.states))
+    ax.set_xlabel(value_label(result.model, symbol))
     ax.set_ylabel("" if column else "Fall in\nlog-likelihood")

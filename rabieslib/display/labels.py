@@ -10,6 +10,7 @@ from matplotlib.mathtext import MathTextParser
 from sympy.printing.pretty.pretty_symbology import greek_unicode
 
 from rabieslib import typeset
+from rabieslib.model import Model
 
 SIGNS = greek_unicode | {"vartheta": "ϑ", "varepsilon": "ε", "varphi": "φ", "lambda": "λ"}
 SIGNS |= {"times": "×", "cdot": "·", "le": "≤", "ge": "≥", "infty": "∞", "sqrt": "√", "log": "log"}
@@ -38,6 +39,11 @@ def mathtext(label: sp.Expr | str, states: Sequence[sp.Symbol] = ()) -> str:
     # A long sum of stages keeps its first two terms and its last.
     maths = re.sub(r"( \+ (\w+)_\{\d+\})(?: \+ \2_\{\d+\}){4,}(?= \+ \2_)", r"\1 + \\cdots", maths)
     return maths if maths.count("$") == 2 and _parses(maths) else str(label).replace("$", r"\$")
+
+
+def value_label(model: Model, symbol: sp.Symbol) -> str:
+    """A parameter, or a state's starting value, for Matplotlib."""
+    return mathtext(symbol) + ("(0)" if symbol in model.states else "")
 
 
 def _tex_html(tex: str) -> str:

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
 
-from rabieslib.display.labels import mathtext, plain
+from rabieslib.display.labels import mathtext, plain, value_label
 from rabieslib.display.selection import Panel, choose_panels, in_legend, one_or_more, time_label
 from rabieslib.display.style import INK, METHODS, RAMP, BookFigure, distinct_colours, panels
 from rabieslib.errors import ModelError
@@ -64,10 +64,6 @@ def _drawable(ax: Any, values: Array) -> Array:
     return np.clip(values, low - 1e3 * (high - low), high + 1e3 * (high - low))
 
 
-def _value_label(model: Model, symbol: Any) -> str:
-    return mathtext(symbol) + ("(0)" if symbol in model.states else "")
-
-
 def _run_labels(solutions: Sequence[Solution]) -> list[str]:
     """Name each run by whatever sets it apart: its method, its step or its values."""
     values = [{**s.model.initial, **s.model.parameters} for s in solutions]
@@ -79,7 +75,7 @@ def _run_labels(solutions: Sequence[Solution]) -> list[str]:
         parts = [METHODS[s.method][0]] if len(methods) > 1 else []
         if len(steps) > 1 and s.method != "reference":
             parts.append(f"$h$ = {s.h:.4g}")
-        parts += [f"{_value_label(s.model, k)} = {own[k]:.4g}" for k in varied if k in own]
+        parts += [f"{value_label(s.model, k)} = {own[k]:.4g}" for k in varied if k in own]
         labels.append(", ".join(parts) or f"Run {number}")
     return labels
 
@@ -202,7 +198,7 @@ def plot_sweep(sweep: Sweep, show: Any, log: bool, title: str | None) -> BookFig
         runs = LineCollection(paths, array=values[drawn], cmap=RAMP, norm=norm, lw=width)
         ax.add_collection(runs, autolim=False)
         ax.set(xlim=(0, sweep.t[-1]), ylabel=mathtext(panel.title))
-    label = _value_label(sweep.model, name)
+    label = value_label(sweep.model, name)
     figure.colorbar(runs, ax=axes, label=label, aspect=30).outline.set_visible(False)
     if failed := int((~_sound(sweep.y[drawn])[:, -1]).sum()):
         figure.supxlabel(

@@ -10,7 +10,7 @@ from rabieslib import rates
 from rabieslib.errors import ModelError
 from rabieslib.model import Model, require_model
 from rabieslib.schemes.rules import RULES, check_method, step_program
-from rabieslib.typeset import Maths, balance, latex, terms
+from rabieslib.typeset import Maths, balance, latex, superscript, terms
 from rabieslib.values import as_expression
 
 
@@ -42,7 +42,7 @@ class Scheme:
         flows, states, marks = self._marked()
         return Maths(
             (
-                rf"\frac{{{_level(s, 'n+1')} - {_level(s, 'n')}}}{{{latex(step)}}}",
+                rf"\frac{{{superscript(s, 'n+1')} - {superscript(s, 'n')}}}{{{latex(step)}}}",
                 balance(s, flows, states, marks),
             )
             for s, step in zip(model.states, self._steps, strict=True)
@@ -57,11 +57,13 @@ class Scheme:
         for s, step in zip(self.model.states, self._steps, strict=True):
             gains = terms((f for f in flows if f.target == s), states, marks)
             exits = sp.Add(*(rates.per_head(f.rate, s) for f in self.model.flows if f.source == s))
-            top = _level(s, "n")
+            top = superscript(s, "n")
             if gains:
                 top += _times(step, " + ".join(gains), len(gains) > 1)
             bottom = "1" + _times(step, latex(exits, states, marks), exits.is_Add)
-            rows.append((_level(s, "n+1"), rf"\frac{{{top}}}{{{bottom}}}" if exits != 0 else top))
+            rows.append(
+                (superscript(s, "n+1"), rf"\frac{{{top}}}{{{bottom}}}" if exits != 0 else top)
+            )
         return Maths(rows)
 
     def _marked(self) -> tuple[list[Any], list[sp.Symbol], dict[sp.Symbol, str]]:
@@ -73,7 +75,7 @@ class Scheme:
             else f
             for f in self.model.flows
         ]
-        marks = {s: _level(s, "n") for s in new} | {new[s]: _level(s, "n+1") for s in new}
+        marks = {s: superscript(s, "n") for s in new} | {new[s]: superscript(s, "n+1") for s in new}
         return flows, [*new.values(), *new], marks
 
     def _repr_latex_(self) -> str:
@@ -86,11 +88,6 @@ class Scheme:
 def _times(step: sp.Expr, rate: str, is_sum: bool) -> str:
     """Brackets round one term would make phi look like a function of it."""
     return rf" + {latex(step)}\," + (rf"\left({rate}\right)" if is_sum else f" {rate}")
-
-
-def _level(state: sp.Symbol, level: str) -> str:
-    text = latex(state)
-    return f"{{{text}}}^{{{level}}}" if "^" in text or "'" in text else f"{text}^{{{level}}}"
 
 
 # Written out state by state, these would fill pages. x' = f(x); b is births; r_ij flows j to i.
