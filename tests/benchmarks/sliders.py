@@ -17,8 +17,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
-import nbformat
-
 from tests.browser import launch
 
 # A browser delivers input at the start of a frame, and a message posted then arrives after paint.
@@ -91,11 +89,8 @@ def on_site(site, moves=15):
 
 
 def in_jupyterlab(moves=15):
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(CELL)])
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
-    with launch.jupyterlab(notebook) as address, new_page() as page:
-        launch.run_all_cells(page, address)
-        page.locator(".rl-explore .rl-curve").first.wait_for(state="attached")
+    with launch.jupyterlab(launch.notebook_of(CELL)) as address, new_page() as page:
+        launch.run_to_figure(page, address)
         figure, waits = page.locator(".rl-explore"), []
         for slider in page.locator(".noUi-target").element_handles():
             for share in shares(moves):

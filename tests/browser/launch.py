@@ -49,6 +49,12 @@ def chromium():
         browser.close()
 
 
+def notebook_of(*sources):
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(s) for s in sources])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    return notebook
+
+
 @contextmanager
 def jupyterlab(notebook, **preferences):
     """Serve a notebook from a private JupyterLab, and yield its address."""
@@ -75,9 +81,12 @@ def jupyterlab(notebook, **preferences):
             server.wait()
 
 
-def run_all_cells(page, address):
+def run_to_figure(page, address, command="run-cell-and-select-next"):
+    """Open the notebook, run its first cell or another command, and wait for a slider figure."""
     page.goto(address)
     page.wait_for_function(
         "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
     )
-    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => {})")
+    page.evaluate(f"jupyterapp.commands.execute('notebook:{command}').then(() => 0)")
+    page.locator(".rl-explore").first.scroll_into_view_if_needed()
+    page.locator(".rl-explore .rl-curve").first.wait_for(state="attached")

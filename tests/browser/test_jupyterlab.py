@@ -26,7 +26,7 @@ def chapter(root):
 def lab(open_page, chapter):
     # By default, cells off the screen are not in the page at all.
     with launch.jupyterlab(chapter, windowingMode="none") as address, open_page() as page:
-        launch.run_all_cells(page, address)
+        launch.run_to_figure(page, address, "run-all-cells")
         yield page
 
 
@@ -52,9 +52,7 @@ def test_theorems_and_exercises_render(lab, chapter):
 
 def test_sliders_are_widgets_that_redraw_and_reach_python(lab):
     figure = lab.locator(".jp-OutputArea .rl-explore").first
-    figure.scroll_into_view_if_needed()
     curves = figure.locator(".rl-curve")
-    curves.first.wait_for(state="attached")
     shapes = "curves => curves.map((curve) => curve.getAttribute('d')).join()"
     before, values = curves.evaluate_all(shapes), in_kernel(lab, "_.values")
 

@@ -11,7 +11,7 @@ import rabieslib as rl
 from rabieslib import Flow, Model
 from rabieslib.papers import chapwanya
 from tests import zoo
-from tests.benchmarks.sliders import jupyterlab, run_first_cell
+from tests.browser import launch
 
 FIXED = ["euler", "rk4", "nsfd", "mprk22"]
 
@@ -253,8 +253,8 @@ def test_in_jupyterlab_widgets_drive_the_figure_and_python_reads_them(page):
         "print('read', [round(value, 9) for value in figure.values.values()])\n"
         "figure.sliders['beta_dd'].value = 0.09",
     )
-    with jupyterlab(*cells) as address:
-        run_first_cell(page, address)
+    with launch.jupyterlab(launch.notebook_of(*cells)) as address:
+        launch.run_to_figure(page, address)
         assert readouts(page) == {"R0": "111"}
         page.locator(".noUi-handle").first.press("End")
         expect(page.locator(".rl-readout")).to_have_text("R0 = 222", timeout=30_000)
