@@ -123,7 +123,7 @@ function mount(root, spec, programs, settings) {
     const found = fault ? [] : readouts(spec, programs, values, runs);
     spec.readouts.forEach(({ digits }, i) => setWords(cells[i], format(found[i], digits)));
     const notes = fault ? [fault] : warnings(spec, runs);
-    const hint = traced ? "Faint lines show the starting values." : "";
+    const hint = traced ? "Faint lines show the original settings." : "";
     status.classList.toggle("rl-warning", notes.length > 0);
     const message = notes.join(" ") || hint;
     setWords(words, fault ? "" : message);
