@@ -50,7 +50,8 @@ sphinx:
     templates_path: [book/_ext/templates]
     html_static_path: [book/_static]
     html_css_files: [book.css]
-    html_js_files: [[book.js, {defer: defer}]]
+    # book.js configures MathJax, so it comes first.
+    html_js_files: [[book.js, {defer: defer, priority: 400}]]
     html_show_copyright: false
     html_context: {default_mode: light}
     html_theme_options:

@@ -162,6 +162,18 @@ def test_a_link_to_a_late_heading_lands_on_it(page, address):
     expect(page.locator("#exercises > h2")).to_be_in_viewport()
 
 
+def test_formulas_on_the_first_screen_do_not_wait_for_the_rest(page, address):
+    page.add_init_script("""new MutationObserver((_, observer) => {
+        const done = [...document.querySelectorAll(".math:has(mjx-container)")];
+        if (!done.length) return;
+        observer.disconnect();
+        window.firstSet = { count: done.length, all: document.querySelectorAll(".math").length };
+    }).observe(document, { childList: true, subtree: true })""")
+    page.goto(f"{address}book/foundations/r0.html")
+    first = page.wait_for_function("window.firstSet").json_value()
+    assert first["count"] < first["all"] / 4
+
+
 def test_the_front_page_has_a_slider_on_its_first_screen(page, address):
     page.goto(address)
     expect(page.locator("article input[type=range]").first).to_be_in_viewport()
