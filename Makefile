@@ -8,7 +8,7 @@ PORT ?= 8000
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
 # Read by the shell, not pasted into the command, so that any character in a path is safe.
-export PAGE SUBMISSIONS SEED TIMEOUT
+export PAGE SUBMISSIONS SEED TIMEOUT SECTIONS
 
 .PHONY: help book test test-slow lint lab serve preview data assignments grade bench clean
 
@@ -58,9 +58,9 @@ assignments: $(INSTALLED) ## Write the hand-outs to _build/assignments (SEED=...
 grade: $(INSTALLED) ## Write _build/grades.csv and feedback: SUBMISSIONS=folder (and the same SEED)
 	$(BIN)/python book/assignments/_tools/grade.py --seed="$$SEED" --timeout="$${TIMEOUT:-30}" -- "$${SUBMISSIONS:?name a folder, as in make grade SUBMISSIONS=folder}"
 
-bench: $(INSTALLED) ## Time the solvers beside libroadrunner
+bench: $(INSTALLED) ## Measure solvers, builds, pages and sliders (or SECTIONS=...)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt -e ".[bench]"
-	$(BIN)/python tests/benchmarks/run.py
+	$(BIN)/python tests/benchmarks/run.py $$SECTIONS
 
 clean: ## Delete the site and its caches, keeping hand-outs, marks and feedback
 	rm -rf _build/html _build/.doctrees _build/jupyter_execute _build/outputs _build/preview

@@ -1,12 +1,13 @@
 """`make bench`: the package's speed and growth, as Markdown tables.
 
-Name sections to run only those: python tests/benchmarks/run.py solvers growth
-Each time is the least CPU time over several rounds, in which the works take turns.
+Name sections to run only those: make bench SECTIONS="solvers growth"
+A solver's time is the least CPU time over several rounds, in which the works take turns.
 """
 
 import importlib.metadata
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import time
@@ -17,14 +18,17 @@ from pathlib import Path
 import control
 import fitting
 import numpy as np
+import pages
 import sliders
 import solvers
 
 import rabieslib as rl
 from tests import zoo
+from tests.browser import launch
 
 MODEL = solvers.MODEL
-SITE = Path(__file__).resolve().parents[2] / "_build/html"
+ROOT = Path(__file__).resolve().parents[2]
+SITE = ROOT / "_build/html"
 # LSODA's count of steps jumps about as beta_dd changes, so one value alone would be luck.
 BETAS = np.linspace(0.05, 0.5, 10)
 SWEPT = np.linspace(0.001, 0.5, 1000)
@@ -111,14 +115,22 @@ def solver_speed():
     note = f"beta_dd runs from 0.001 to 0.5. Errors are taken on {len(CHECKED)} of the sets."
     show("1,000 runs", [*headers, "Error / (1e-5 |x| + 1e-4)"], rows, note)
 
-    stiff = np.logspace(-3, 4, 1000)
+    stiff = {
+        "One in a hundred at 10,000": np.where(np.arange(1000) % 100 == 50, 1e4, SWEPT),
+        "From 0.001 to 10,000, in equal ratios": np.logspace(-3, 4, 1000),
+    }
+    rows = [stiff_sweep(*case) for case in stiff.items()]
+    show("1,000 runs, some stiff", ["beta_dd", "ms", "Ratio"], rows)
+
+
+def stiff_sweep(name, betas):
+    """A row of the table. The unit is timed on every ninth set, to keep the benchmark short."""
     works = [
-        lambda: [solvers.by_hand(beta) for beta in stiff[5::10]],
-        lambda: rl.sweep(MODEL, 100, vary={"beta_dd": stiff}, h=0.1),
+        lambda: [solvers.by_hand(beta) for beta in betas[::9]],
+        lambda: rl.sweep(MODEL, 100, vary={"beta_dd": betas}, h=0.1),
     ]
-    tenth, swept = seconds(works, 1)
-    note = "beta_dd runs from 0.001 to 10,000. The unit is timed on every tenth set."
-    show("1,000 runs, many stiff", headers[:3], [["sweep", 1e3 * swept, swept / tenth / 10]], note)
+    some, swept = seconds(works, 2)
+    return [name, 1e3 * swept, swept / some * len(betas[::9]) / len(betas)]
 
 
 def peak_memory(work):
@@ -162,6 +174,10 @@ def first_calls(setup, *calls):
     return np.min([np.loadtxt(subprocess.check_output(command).split()) for _ in range(3)], axis=0)
 
 
+def culling(c):
+    return rl.simulate(rl.papers.wiraningsih.model.replace(c=c), 50)
+
+
 def waits():
     imports = ["import numpy, scipy.integrate, sympy", "import rabieslib"]
     libraries, ours = first_calls("", *imports)
@@ -184,6 +200,8 @@ def waits():
     show("Each paper's model in a new process, in ms", ["Model", *calls], rows)
 
     jobs = {
+        "Wiraningsih, 50 years: rabies stays": partial(culling, 0.1),
+        "Wiraningsih, 50 years: wild rabies dies out": partial(culling, 1),
         "Optimal control: Otoo's model, two controls": control.solve_strategy,
         "Fit: two parameters, 25 counts": fitting.two_parameters,
         "Fit: the Serengeti series": fitting.serengeti_series,
@@ -195,24 +213,41 @@ def waits():
             rows.append([name, "needs make data", None])
         else:
             rows.append([name, time.process_time() - start, seconds([job], 1)[0]])
-    show("Control and fitting, in seconds", ["Work", "First call", "Again"], rows)
+    show("Longer work, in seconds", ["Work", "First call", "Again"], rows)
+
+
+def builds():
+    # Without the notebooks' stored outputs, the build is that of a fresh clone.
+    shutil.rmtree(ROOT / "_build/outputs", ignore_errors=True)
+    rows = []
+    for target in ("book", "test"):
+        start = time.monotonic()
+        done = subprocess.run(["make", target], cwd=ROOT, capture_output=True, text=True)
+        if done.returncode:
+            sys.exit(f"make {target} failed:\n{done.stdout[-3000:]}{done.stderr[-3000:]}")
+        rows.append([f"make {target}", time.monotonic() - start, 300])
+    show("Builds, by the clock", ["Command", "Seconds", "Target"], rows)
+
+
+def page_loads():
+    headers = ["Chapter", "MB, compressed", "First formulas (s)", "All formulas (s)"]
+    show("Loading a chapter", headers, pages.chapters(SITE), "The limit is 1.0 MB.")
 
 
 def slider_waits():
-    if not (SITE / "index.html").exists():
-        print("\nThe sliders were not timed: run `make book` first.")
-        return
-    try:
-        rows = [list(row.values()) for row in sliders.on_site(SITE)]
-        rows.append(["JupyterLab", 1, sliders.in_jupyterlab(), None, None])
-    except RuntimeError as problem:
-        print(f"\nThe sliders were not timed: {problem}")
-        return
+    rows = [list(row.values()) for row in sliders.on_site(SITE)]
+    rows.append(["JupyterLab", 1, sliders.in_jupyterlab(), None, None])
     headers = ["Page", "Figure", "Wait", "Wait, CPU slowed four times", "CPU time"]
     show("From a slider to its picture: medians in ms", headers, rows, "The target is 16 ms.")
 
 
-SECTIONS = {"solvers": solver_speed, "growth": growth, "waits": waits, "sliders": slider_waits}
+IN_BROWSER = {"pages": page_loads, "sliders": slider_waits}
+SECTIONS = {
+    "solvers": solver_speed,
+    "growth": growth,
+    "waits": waits,
+    "builds": builds,
+} | IN_BROWSER
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
@@ -222,4 +257,9 @@ if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(versions)
     for section in sys.argv[1:] or SECTIONS:
-        SECTIONS[section]()
+        if section in IN_BROWSER and not (SITE / "index.html").exists():
+            print(f"\nThe {section} were not measured: run `make book` first.")
+        elif section in IN_BROWSER and launch.find_chromium() is None:
+            print(f"\nThe {section} were not measured: {launch.NO_CHROMIUM}.")
+        else:
+            SECTIONS[section]()

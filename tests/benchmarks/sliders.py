@@ -8,11 +8,8 @@
 each of its sliders, and "normal" is the least of three such rounds. "slowed" has Chromium's CPU
 slowed four times. "cpu" is the CPU time of the page's thread at normal speed. `in_jupyterlab` uses
 Chapwanya's model with three sliders. Both raise RuntimeError if there is no Chromium.
-
-Alone: python tests/benchmarks/sliders.py [SITE]
 """
 
-import sys
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
@@ -100,9 +97,3 @@ def in_jupyterlab(moves=15):
         if len(waits) < moves:
             raise RuntimeError("The sliders in JupyterLab do not redraw their figure.")
         return median(waits)
-
-
-if __name__ == "__main__":
-    for row in on_site(sys.argv[1] if len(sys.argv) > 1 else "_build/html"):
-        print("{page} {figure}: {normal:.1f} ms, slowed {slowed:.1f}, CPU {cpu:.1f}".format(**row))
-    print(f"JupyterLab: {in_jupyterlab():.1f} ms")
