@@ -17,7 +17,7 @@ from rabieslib.values import Array
 # LSODA controls the error of a step, and the promise is about the error of a run. The first
 # tolerance keeps it over a short run; a longer one is repeated until two tolerances agree.
 TOLERANCES = (5e-9, 5e-11, 5e-13)
-SHORT_RUN = 1500
+SHORT_RUN = 700
 MOST_STEPS = 1_000_000
 
 

@@ -59,6 +59,19 @@ def test_a_deep_trough_does_not_shift_the_next_epidemic():
     assert_within_bound(run.y, [truth[0], np.exp(truth[1])])
 
 
+@pytest.mark.parametrize(
+    ("build", "values", "t_end"),
+    [
+        (zoo.dogs, {"beta": 0.2196, "gamma": 534.4126, "mu": 0.0876, "K": 6384.6384}, 10),
+        (zoo.foxes, {"a": 7.0127, "beta": 217.8212, "K": 6.9588}, 5),
+    ],
+)
+def test_a_few_sharp_epidemics_keep_the_bound(build, values, t_end):
+    model = build().replace(**values)
+    run = rl.simulate(model, t_end, h=t_end / 200)
+    assert_within_bound(run.y, independent(model, run.t))
+
+
 def test_many_cycles_keep_their_phase():
     model = Model({X: 3, Y: 1}, {}, [Flow(None, X, X), Flow(X, Y, X * Y), Flow(Y, None, Y)])
     for t_end in (30, 60, 200):
