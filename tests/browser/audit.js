@@ -2,8 +2,15 @@
 window.audit = (() => {
   const all = (selector) => [...document.querySelectorAll(`article.bd-article :is(${selector})`)];
   const brief = (text) => text.trim().replace(/\s+/g, " ").slice(0, 80);
-  const frame = () => new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
   const isSentence = (text) => (text ?? "").trim().split(/\s+/).length >= 5;
+  const isWaiting = (item) => item.complete === false || item.dataset.draws === "0";
+
+  /** The next frame. Headless Chromium can stop painting a tab, and Playwright would wait for ever. */
+  const frame = () =>
+    new Promise((done, fail) => {
+      const limit = setTimeout(fail, 30_000, new Error("Chromium stopped painting"));
+      requestAnimationFrame(() => setTimeout(() => done(clearTimeout(limit))));
+    });
 
   /** Before any scrolling: the figures far down the page that have not waited for the reader. */
   function eager() {
@@ -21,9 +28,8 @@ window.audit = (() => {
     for (const item of all("img, .rl-explore").filter((each) => each.checkVisibility())) {
       item.scrollIntoView({ behavior: "instant" });
       await frame();
-      await item.decode?.().catch(() => {});
-      // A slider figure learns a few frames late that it is near the screen.
-      for (let wait = 0; item.dataset.draws === "0" && wait < 600; wait++) {
+      // A figure learns a few frames late that it is near the screen.
+      for (let wait = 0; isWaiting(item) && wait < 600; wait++) {
         item.scrollIntoView({ behavior: "instant" });
         await frame();
       }
@@ -72,7 +78,7 @@ window.audit = (() => {
       return [
         !caption && `no caption: ${place}`,
         !isSentence(alt) && `no sentence of alt text: ${place}`,
-        picture.complete && !picture.naturalWidth && `broken picture: ${place}`,
+        (picture.complete || picture.checkVisibility()) && picture.naturalWidth === 0 && `broken picture: ${place}`,
       ].filter(Boolean);
     });
   }

@@ -11,7 +11,7 @@ from urllib.parse import unquote, urljoin, urlsplit
 
 import pytest
 from bs4 import BeautifulSoup
-from playwright.sync_api import expect
+from playwright.sync_api import Error, expect
 
 SUB_PATH = "/a-course/rabies/"
 PHONE = {"width": 390, "height": 800}
@@ -74,11 +74,22 @@ def dead_sliders(page):
 @pytest.fixture(scope="module")
 def visit(open_page, address, page_name):
     """All that the tests ask of a page, from a single load."""
+    url = f"{address}{page_name}.html"
+    try:
+        return audited(open_page, url)
+    except Error as error:
+        # A rare stall of the browser, which a new tab does not share.
+        if "Chromium stopped painting" not in error.message:
+            raise
+        return audited(open_page, url)
+
+
+def audited(open_page, url):
     with open_page(reduced_motion="reduce") as page:
         responses = []
         page.on("response", lambda response: responses.append((response.url, response.status)))
         page.add_init_script(path=AUDIT)
-        page.goto(f"{address}{page_name}.html")
+        page.goto(url)
         seen = SimpleNamespace(eager=page.evaluate("audit.eager()"))
         page.evaluate("audit.settle()")
         for check in ("markup", "figures", "sliders", "overflow", "contrast"):
@@ -217,6 +228,7 @@ def test_the_theme_button_reaches_the_dark_theme(page, address):
         ("markup", "<p>:::{exercise}</p>", "raw markup"),
         ("figures", "<svg aria-label='One curve that rises and falls'></svg>", "no caption"),
         ("figures", "<svg aria-label='Plot'></svg>", "alt text"),
+        ("figures", "<img alt='One curve that rises and falls'>", "broken picture"),
         ("sliders", "<input type='range'>", "without a label"),
         ("overflow", "<p style='width: 3000px'>Wide</p>", "too wide"),
         ("contrast", "<p style='color: #ccc'>Faint</p>", "contrast of 1.6"),
